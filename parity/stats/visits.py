@@ -16,10 +16,18 @@ _DAYS |= {"w": 7, "wk": 7, "week": 7, "m": 30.4375, "mo": 30.4375, "month": 30.4
 _DAYS |= {"y": 365.25, "yr": 365.25, "year": 365.25}
 #: A minus sign follows a space. After a letter or a digit it is a hyphen.
 _NUMBER = re.compile(r"(?:(?<!\S)[-−])?[0-9]+(?:\.[0-9]+)?")
-_FINE_FIRST = re.compile(
-    r"(d|day|w|wk|week|visit) ?#\W*(of |in )?(c|cycle|course|period|part|phase|month|year) ?#\)?"
-    r"|(d|day) ?#\W*(of |in )?(w|wk|week) ?#\)?"
+#: The units of a label with several numbers, from the longest.
+_NESTED = (
+    "y yr year period part phase",
+    "q quarter",
+    "c cycle course",
+    "mo month",
+    "w wk week",
+    "d day",
+    "h hr hour",
+    "min minute",
 )
+_DEPTHS = {unit: depth for depth, units in enumerate(_NESTED) for unit in units.split()}
 #: Visits that have a place without a number. Baseline comes just before anything at time 0.
 _LANDMARKS = {
     r"screen(ing)?|run.?in": -math.inf,
@@ -121,22 +129,35 @@ def _label_times(levels: Sequence[str]) -> Times:
     numbers = {
         level: tuple(float(found.replace("−", "-")) for found in _NUMBER.findall(level)) for level in levels
     }
-    words = {level: " ".join(_NUMBER.sub("#", level).casefold().split()) for level in levels}
+    words = {
+        level: " ".join(_NUMBER.sub("#", level.replace("#", " ")).casefold().split()) for level in levels
+    }
     numbered = [level for level in levels if numbers[level]]
     units = {level: _unit(level) for level in numbered}
+    if {"h", "hr"} & set(units.values()):  # beside hours, m is no month
+        units = {level: "min" if unit == "m" else unit for level, unit in units.items()}
     times: dict[str, tuple[float, ...]] = {}
     if all(units[level] in _DAYS and len(numbers[level]) == 1 for level in numbered):
         times = {level: (numbers[level][0] * _DAYS[units[level]],) for level in numbered}
     elif len({words[level] for level in numbered}) == 1 and _counts_forward(numbered[0], words[numbered[0]]):
-        # In `Day 8 of Cycle 1` the last number counts for most.
-        step = -1 if _FINE_FIRST.fullmatch(words[numbered[0]]) else 1
-        times = {level: numbers[level][::step] for level in numbered}
+        places = _by_weight(words[numbered[0]])
+        times = {level: tuple(numbers[level][place] for place in places) for level in numbered}
     for level in levels:
         for pattern, time in _LANDMARKS.items():
             if re.fullmatch(pattern, words[level]):
                 times[level] = (time,)
     taken = list(times.values())
     return {level: time for level, time in times.items() if taken.count(time) == 1}
+
+
+def _by_weight(words: str) -> list[int]:
+    """The places of a label's numbers, from the one that counts for most: the last, in `Day 8 Cycle 1`."""
+    places = list(range(words.count("#")))
+    found = (re.sub(r"(?<=\w\w)s$", "", word) for word in re.findall(r"[a-z]+", words))
+    depths = [_DEPTHS[word] for word in found if word in _DEPTHS]
+    if len(depths) == len(places):
+        return sorted(places, key=depths.__getitem__)
+    return places[::-1] if re.fullmatch(r"q# #|\w+ # of \w+ #", words) else places
 
 
 def _counts_forward(label: str, words: str) -> bool:

@@ -143,6 +143,21 @@ def test_the_longer_unit_counts_first(label):
     assert visit_order(pd.DataFrame({"visit": sorted(visits)}), "visit").visits == visits
 
 
+@pytest.mark.parametrize(
+    "visits",
+    [
+        ("5 m", "15 m", "1 h"),
+        ("Q4 2023", "Q1 2024"),
+        ("2 hours, Day 1", "1 hours, Day 2"),
+        ("Visit 2 of Period 1", "Visit 1 of Period 2"),
+        ("Visit #2", "Visit #10"),
+    ],
+)
+def test_labels_that_settle_their_order(visits):
+    order = visit_order(pd.DataFrame({"visit": sorted(visits)}), "visit")
+    assert (order.visits, order.doubt) == (visits, None)
+
+
 def test_steps_take_visits_in_the_order_of_time(verify, weeks):
     times = ["Week 2", "Week 4", "Week 12", "Week 24"]
     factors, visits = {"factors": {"visit": times[::-1]}}, {"visits": {"visit": times}}
