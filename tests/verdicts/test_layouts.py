@@ -60,6 +60,7 @@ and site conditions
   Pain                2  (50.0)      1  (20.0)
   Pain at
     site              1  (25.0)      1  (20.0)
+Source:  Table 9
 Run on                           12MAR2024 10:31
 """
 
@@ -105,6 +106,9 @@ LAYOUTS = {
         TABLE.replace("n|4|5\nMedian|21.5|26.0", r"n\line Median|4\line 21.5|5\line 26.0")
     ),
     "wrapped labels": LISTING,
+    "a title among other text": LISTING.replace(
+        "Table 1", "Study ABC-12    Table No. 1  Events    Page 1 of 1"
+    ),
     "arms as rows, and numbers as heads": rtf("Arm|1|2\nPlacebo (N=4)|2|2\nDrug (N=5)|4|1", 2),
 }
 

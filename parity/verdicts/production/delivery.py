@@ -24,7 +24,8 @@ from parity.verdicts.production.reading import is_values, plain
 from parity.verdicts.production.results import SQUARE, Number, Results
 
 PLACE = ["file", "display", "row", "column"]
-_TITLE = re.compile(r"(?i)(table|figure)\s+([a-z]{0,3}[-.]?[0-9](?:[-.]?\w)*|(?-i:[A-Z])\b)")
+_TITLE = re.compile(r"(?i)(table|figure)(?:\s+no\.|\s*:)?\s+([a-z]{0,6}[-.]?[0-9](?:[-.]?\w)*|(?-i:[A-Z])\b)")
+_REFERENCE = re.compile(r"(?i)\s*(source|see|ref|cross|note)")
 _FIGURE = "Figure "
 
 
@@ -167,7 +168,8 @@ def tables_in(layout: Layout) -> Iterator[tuple[str | None, list[Row]]]:
     number = None
     for row in layout.rows:
         texts = [cell.text for cell in row.cells if cell.text.strip()]
-        lines = texts[0].splitlines() if len(texts) == 1 or row.is_head else ()
+        is_text = row.is_head or not (any(map(is_values, texts[1:])) or _REFERENCE.match(texts[0]))
+        lines = [line for text in texts for line in text.splitlines()] if is_text else ()
         title = next(filter(None, (_TITLE.match(plain(line)) for line in lines)), None)
         if title and title[1].lower() == "table":
             number = title[2]
