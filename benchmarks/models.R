@@ -16,15 +16,6 @@ time_pbkrtest <- function(formula, data) {
   }, 2)
 }
 
-time_gls <- function(formula, data) {
-  best_time(function() {
-    nlme::gls(
-      as.formula(formula), data, nlme::corSymm(form = ~ as.integer(visit) | id), nlme::varIdent(form = ~ 1 | visit),
-      na.action = na.omit
-    )
-  }, 1)
-}
-
 time_glmer <- function(formula, data, family) best_time(function() lme4::glmer(as.formula(formula), data, family), 3)
 
 time_mice <- function(data, chains) best_time(function() mice::mice(data, chains, maxit = 10, printFlag = FALSE), 2)
