@@ -118,8 +118,10 @@ def test_an_ods_data_set(verdicts, old, new, found):
         (",0.6675", ",0.6775", {"agree": 8, "differ": 1}),
         (",0.6384", ",1.5664", {"agree": 8, "differ": 1}),
         ("B,1,", "B,2,", {"agree": 9, "differ": 1}),
+        ("B,1,", "B,. [1],", {"agree": 9, "differ": 1}),
+        ("B,1,", "B,\N{ARABIC-INDIC DIGIT TWO},", {"agree": 9, "differ": 1}),
     ],
-    ids=["right", "a chi-square", "a ratio", "a df"],
+    ids=["right", "a chi-square", "a ratio", "a df", "a missing df with a footnote", "a df in other digits"],
 )
 def test_an_estimate_beside_its_chi_square_and_ratio(verdicts, old, new, found):
     """Of 27 looms each, 16 with wool A and 13 with wool B have over 25 breaks: an odds ratio of 143/224."""

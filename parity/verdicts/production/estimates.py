@@ -198,7 +198,8 @@ class _Reader:
                 and is_values(cell.text)
                 and (own := self._fixed(key, term, statistics)) is not None
             ):
-                if not re.fullmatch(r"[\d.]+", text := values[name][0]) or not math.isclose(float(text), own):
+                text = next(iter(values[name]), "")
+                if not (re.fullmatch(r"[0-9]*\.?[0-9]+", text) and math.isclose(float(text), own)):
                     yield replace(finding, verdict=DIFFER, note=f"The plan's is {own:g}.")
             elif is_values(cell.text) and not (statistics and (key in COUNTERS or ROW_NAMES.fullmatch(key))):
                 yield unchecked(finding, why, self.grid.display)
