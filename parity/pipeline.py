@@ -53,7 +53,7 @@ def run_plan(
     opened = open_plan(request, workers, progress)
     if delivery is not None:
         delivery.require_displays(opened.plan)
-    opened.chosen(request.only)
+    opened.chosen(request.only)  # refuses an unknown name before R starts
     with contextlib.nullcontext() if request.frozen else workers.starting():
         if meanwhile is not None:
             meanwhile()

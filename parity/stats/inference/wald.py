@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from parity.stats.inference.sides import TWO_SIDED, p_value
 from parity.stats.language.formula import unwrap
 from parity.stats.language.syntax import Name, Node, is_call
 
@@ -58,11 +59,6 @@ class Inference:
         return {"estimate": functions @ self.params, "se": errors, "df": np.array(freedom, dtype=float)}
 
 
-def two_sided_p(statistic: np.ndarray, df: np.ndarray) -> np.ndarray:
-    tail = -np.abs(statistic)
-    return 2 * np.where(np.isinf(df), scipy.special.ndtr(tail), scipy.special.stdtr(df, tail))
-
-
 def critical_value(alpha: np.ndarray | float, df: np.ndarray | float) -> np.ndarray:
     """The t quantile that leaves `alpha` in the two tails together."""
     quantile = np.where(np.isinf(df), scipy.special.ndtri(alpha / 2), scipy.special.stdtrit(df, alpha / 2))
@@ -82,7 +78,7 @@ def with_tests(rows: pd.DataFrame, level: float) -> pd.DataFrame:
     statistic = estimate / se
     tests = {
         "statistic": statistic,
-        "p": two_sided_p(statistic, df),
+        "p": p_value(statistic, df, TWO_SIDED),
         "lower": estimate - margin,
         "upper": estimate + margin,
     }

@@ -42,8 +42,9 @@ class Delivery:
     @classmethod
     def read(cls, path: Path, progress: Progress | None = None) -> "Delivery":
         delivery, paths = cls(path), list(files_in(path)) if path.is_dir() else [path]
+        progress = progress or Progress()
         for done, own in enumerate(paths):
-            (progress or Progress())(done, len(paths), f"Reading {own.name}")
+            progress(done, len(paths), f"Reading {own.name}")
             if own != path and not (is_read(own) and own.is_file()):
                 delivery.warnings.append(f"{own.name} in {path.name} was not read.")
                 continue

@@ -125,8 +125,9 @@ def check_production(
         # No convention changes a count.
         if name in probes and not COUNTS.issuperset(own.loc[own["verdict"] == DIFFER, "statistic"])
     }
+    progress = progress or Progress()
     for done, (name, own) in enumerate(doubted.items()):
-        (progress or Progress())(done, len(doubted), f"Trying other conventions for {name}")
+        progress(done, len(doubted), f"Trying other conventions for {name}")
         wrong = own.index[own["verdict"] == DIFFER]
         note, worst = _explanation(own, probes[name]), max(misses.get(at, math.inf) for at in wrong)
         if worst < _NEAR and probes[name].analysis.method in _SEARCHED:
